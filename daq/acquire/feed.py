@@ -1,5 +1,6 @@
 """One instrument, live: journals what passes, decodes it, and knows how well that is going."""
 
+import asyncio
 import contextlib
 from collections import deque
 from collections.abc import Callable
@@ -16,7 +17,12 @@ from daq.journal.recorder import Recorder
 from drivers.records import Records
 
 Listener = Callable[[int, Records], None]
-"""Gets the UTC arrival time and the records. It runs on the event loop, so it must be quick."""
+"""Gets the UTC arrival time of the last record, and the records. It runs on the event loop, so it must
+be quick."""
+
+DECODE_INTERVAL = SECOND // 5
+"""A fast stream's reads are journalled singly but decoded together: five cost little more than one."""
+_FAST_RATE = 10
 
 log = structlog.get_logger()
 
@@ -46,6 +52,12 @@ class Feed:
         self._polled = self.driver.polled
         self._codec = self.driver.codec()
         self._counts: deque[tuple[int, int]] = deque(maxlen=30)
+        is_fast = not self._polled and self.driver.settings.rate >= _FAST_RATE
+        self.may_wait = is_fast and not self.driver.outputs and self.silence > 5 * DECODE_INTERVAL
+        """Whether its records may reach the listeners a little late. Not so if they work valves."""
+        self._undecoded: list[bytes] = []
+        self._decode_due = 0
+        self._decode_timer: asyncio.TimerHandle | None = None
 
     @property
     def age(self) -> float | None:
@@ -98,6 +110,7 @@ class Feed:
         self.restart_rate()
 
     def closed(self, cause: str) -> None:
+        self._decode_the_rest()
         self._recorder.record(Kind.CLOSED, self.instrument.name, cause.encode())
         self.connected = False
 
@@ -116,6 +129,25 @@ class Feed:
             self.last_bytes.append(data[-256:])
         elif not self._polled:
             return
+        if self.may_wait and time < self._decode_due:
+            self._undecoded.append(data)
+            if not self._decode_timer:  # in case no further read comes
+                self._decode_timer = self._time.loop.call_later(
+                    DECODE_INTERVAL * 2 / SECOND, self._decode_the_rest
+                )
+        else:
+            self._decode(time, kind, data)
+
+    def _decode_the_rest(self) -> None:
+        if self._undecoded:
+            self._decode(self._recorder.clock.monotonic(), Kind.RECEIVED, b"")
+
+    def _decode(self, time: int, kind: Kind, data: bytes) -> None:
+        self._decode_due = time + DECODE_INTERVAL
+        if self._decode_timer:
+            self._decode_timer.cancel()
+            data = b"".join([*self._undecoded, data])
+            self._undecoded, self._decode_timer = [], None
         try:
             records = follow(self._codec, kind, data)
             self.rejected += records.rejected

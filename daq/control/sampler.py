@@ -255,8 +255,9 @@ class Sampler:
     async def run(self) -> None:
         await self.begin()
         self._unsafe = None  # from here on every read-back is checked
-        listeners, valves = self._supervisor.feeds[self.settings.sonic].listeners, self._valves
-        listeners.insert(0, self._take)  # ahead of the means and the plots
+        sonic, valves = self._supervisor.feeds[self.settings.sonic], self._valves
+        sonic.may_wait = False
+        sonic.listeners.insert(0, self._take)  # ahead of the means and the plots
         self._watch()
         try:
             while True:
@@ -274,7 +275,7 @@ class Sampler:
                     await asyncio.sleep(RETRY)
                     self._wake.set()
         finally:
-            listeners.remove(self._take)
+            sonic.listeners.remove(self._take)
             self._go_safe()
             if self._watchdog:
                 self._watchdog.cancel()

@@ -113,13 +113,23 @@ async def open_serial(port: Port, protocol: asyncio.Protocol) -> asyncio.Transpo
         raise OSError(*error.args) from error
 
 
+class _Line(serial.Serial):
+    def read(self, size: int = 1) -> bytes:
+        """Read without pyserial's own `select`, since the event loop has found the port ready."""
+        try:
+            data = os.read(self.fileno(), size)
+        except OSError:
+            data = b""
+        return data or super().read(size)  # pyserial tells an idle port from one that has gone
+
+
 def _open(port: Port) -> serial.Serial:
     # A pseudo-terminal refuses parity, and would keep the kernel's exclusive flag after we close it.
     pseudo = Path(port.address).resolve().is_relative_to("/dev/pts")
     data, parity, stop = tuple("8N1" if pseudo else port.framing)
     try:
         # Opening raises RTS, which powers a CSAT3's line driver.
-        line = serial.Serial(port.address, port.baud, int(data), parity, int(stop), timeout=0, exclusive=True)
+        line = _Line(port.address, port.baud, int(data), parity, int(stop), timeout=0, exclusive=True)
     except (ValueError, termios.error) as error:
         raise OSError(f"the port refuses {port.baud} baud {port.framing}: {error}") from error
     if not pseudo:
