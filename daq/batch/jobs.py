@@ -11,6 +11,7 @@ from itertools import count
 
 from daq.batch.executors import Batch, Executor, Finished, Measured, Survey, Work
 from daq.core.logs import configure_logs
+from daq.core.memory import keep_free_memory
 from daq.core.times import Period
 from daq.engine.summary_index import SummaryIndex
 
@@ -52,6 +53,7 @@ def _join(work: Work) -> None:
     _work = work
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the leader
     configure_logs()
+    keep_free_memory()
     threading.Thread(target=_leave_with_the_leader, daemon=True).start()
 
 

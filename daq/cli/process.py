@@ -18,6 +18,7 @@ from daq.batch.processing import NO_EVENTS, Processing, open_processing
 from daq.cli.arguments import End, OutputFormat, Start, StationFile, load
 from daq.cli.printing import progress_bar
 from daq.core.errors import InputError
+from daq.core.memory import keep_free_memory
 from daq.core.results import Result
 from daq.core.times import span_of
 from daq.engine.engine import Engine
@@ -69,6 +70,7 @@ def command(
 
     Example: towerflux process station.toml raw/ -o fluxes.csv --jobs 4
     """
+    keep_free_memory()
     station, span = load(station_file), span_of(start, end)
     if not station.fluxes and not station.biomet:
         raise InputError(f"{station_file}: there is no flux block; add a table such as [fluxes.ec]")

@@ -10,6 +10,7 @@ import typer
 from daq.cli.arguments import StationFile, load
 from daq.cli.printing import progress_bar
 from daq.core.logs import configure_logs
+from daq.core.memory import keep_free_memory
 from daq.simulation.simulate import simulate
 from daq.simulation.tower import not_simulated
 
@@ -31,6 +32,7 @@ def command(
     for message in not_simulated(station):
         print(f"{station_file}: {message}", file=sys.stderr)
     configure_logs(logging.WARNING)
+    keep_free_memory()
     with progress_bar() as bar:
         task = bar.add_task("Simulating", total=1)
         count = simulate(station, hours, seed, output, lambda share: bar.update(task, completed=share))
