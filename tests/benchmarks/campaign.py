@@ -88,7 +88,7 @@ def timed(folder, jobs):
     return time.perf_counter() - began, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def main(days="2", hours_each="1"):
+def main(days="10", hours_each="1"):
     configure_logs(logging.ERROR)
     hours, speeds = round(24 * float(days)), {}
     with tempfile.TemporaryDirectory() as scratch:

@@ -3,6 +3,8 @@
     python -m tests.benchmarks.eddy_covariance [DAYS ...]
 
 The files repeat the Fluxpart half-hour with new time stamps. Each run is a process of its own, on one core.
+A machine's speed wanders from second to second, so a single day is run several times, and the run with the
+median ratio is shown.
 """
 
 import gzip
@@ -21,6 +23,7 @@ from tests.support.shared import SHARED
 
 PERIODS_A_DAY = 48
 TARGET = 2.5
+RUNS_OF_ONE_DAY = 9
 FIRST = np.datetime64("2012-06-07T00:00:00", "ms")
 
 
@@ -52,10 +55,10 @@ def measure(station, output, paths):
     import pyarrow
     from pyarrow import csv
 
-    import daq.files.recording  # noqa: F401
     from daq.cli.process import command
 
     pyarrow.set_cpu_count(1)
+    command(Path(station), [Path(paths[0])], Path(output))  # a station's modules load when it is first used
     start = time.process_time()
     command(Path(station), [Path(path) for path in paths], Path(output))
     whole = time.process_time() - start
@@ -82,7 +85,9 @@ def main(runs):
         for days in runs:
             paths = sorted(folder.glob("*.dat"))[: days * PERIODS_A_DAY]
             child = [sys.executable, "-m", __spec__.name, "--measure", station, output, *paths]
-            found = json.loads(subprocess.run(child, check=True, capture_output=True).stdout)
+            repeats = range(RUNS_OF_ONE_DAY if days == 1 else 1)
+            each = [json.loads(subprocess.check_output(child, stderr=subprocess.DEVNULL)) for _ in repeats]
+            found = sorted(each, key=lambda one: one["whole"] / one["floor"])[len(each) // 2]
             fluxes = np.genfromtxt(output, delimiter=",", names=True, deletechars="")["ec.co2.flux"]
             assert len(fluxes) == len(paths) and np.isfinite(fluxes).all(), "not every period has a flux"
             whole, floor = (found[key] / len(paths) * 1000 for key in ("whole", "floor"))

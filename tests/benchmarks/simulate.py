@@ -18,6 +18,7 @@ import numpy as np
 
 from daq.config.templates import template_names, template_text
 from daq.core.logs import configure_logs
+from daq.core.memory import keep_free_memory
 from daq.engine.loading import parse_station
 from daq.simulation.simulate import simulate
 
@@ -48,6 +49,7 @@ def print_errors(folder):
 
 def main(hours="3", only=None):
     configure_logs(logging.ERROR)
+    keep_free_memory()  # as the command does
     speeds = {}
     for template in [only] if only else template_names():
         with tempfile.TemporaryDirectory() as scratch:
