@@ -2,12 +2,14 @@
 
 import asyncio
 import re
+from collections import Counter
 
 import pytest
 
 from daq.config.templates import template_names, template_text
 from daq.core.events import Mark, MarkKind
 from daq.core.times import DAY, SECOND, iso
+from daq.engine.failed_checks import failed_checks
 from daq.engine.loading import parse_station
 from tests.support import rig
 from tests.support.replaying import brief, record, replayed
@@ -50,6 +52,10 @@ def test_a_day_of_every_template_is_reproduced_exactly(tmp_path, template):
     names = [name for name in results[0].values if name.endswith(".flux")]
     fluxed = [one for one in results if any(map(one.values.get, names))]
     assert len(fluxed) > len(results) / 2
+    failed = Counter(
+        f"{group}: {check.flag}" for one in results for group, check in failed_checks(station, one.values)
+    )
+    print(f"{template}: {len(results)} periods; failed cross-checks: {dict(failed)}")
 
 
 def with_faults(text, *faults):

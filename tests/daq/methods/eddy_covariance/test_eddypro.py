@@ -2,7 +2,10 @@
 
 import pytest
 
-from tests.support.eddypro import CORRECTED, FLAGS, GLITCH, RAW, pairs
+from daq.engine.failed_checks import failed_checks
+from daq.engine.loading import load_station
+from tests.support.eddypro import CORRECTED, FLAGS, GLITCH, RAW, SITES, pairs
+from tests.support.shared import shared
 
 sites = pytest.mark.parametrize("site", ["finse", "fluxpart"])
 
@@ -73,3 +76,9 @@ def test_ozone_from_uneven_unordered_rows_is_within_the_random_error():
     for pair in found:
         theirs, ours = pair.values("o3_flux", "o3.flux")
         assert abs(ours - theirs) < float(pair.theirs["rand_err_o3_flux"])
+
+
+@pytest.mark.parametrize("site", SITES)
+def test_no_cross_check_fails_at_a_real_tower(site):
+    station = load_station(shared("stations", f"{site}.toml"))
+    assert [one for pair in pairs(site) for one in failed_checks(station, pair.ours)] == []
