@@ -47,7 +47,7 @@ def print_errors(folder):
         print(f"{name:24}{np.nanmean(true):14.4g}{np.nanmean(error):14.2g}{np.nanstd(error):14.2g}")
 
 
-def main(hours="3", only=None):
+def main(hours="12", only=None):
     configure_logs(logging.ERROR)
     keep_free_memory()  # as the command does
     speeds = {}
