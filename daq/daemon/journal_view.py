@@ -22,7 +22,7 @@ from daq.store.inputs import FileData, Inputs, RawData
 from daq.store.results import digest_of
 
 ROUNDING = 2
-"""Seconds by which a segment's name and its contents may differ."""
+"""Seconds by which the data of a result that was stored without its sizes may be misjudged."""
 
 
 class JournalView:
@@ -147,7 +147,10 @@ class JournalView:
         if self.is_spurious(period) and not tried.raw and not (tried.files and tried.files.rows):
             return True
         offered = self.inputs(period)
-        before = {(one.key, one.correction): one.seconds + ROUNDING for one in tried.raw}
+        before = {
+            (one.key, one.correction): one.seconds + (ROUNDING if one.size is None else 0)
+            for one in tried.raw
+        }
         return (
             set(offered.marks) != set(tried.marks)
             or any(one.seconds > before.get((one.key, one.correction), 0) for one in offered.raw)

@@ -188,7 +188,8 @@ class LiveJournal:
         return files | {_MEMORY: unwritten}
 
     def has_damage(self, files: Iterable[str]) -> bool:
-        return any(Path(name) in self._reader.damaged for name in files)
+        """Return whether any of these segments gave less than it was known to hold."""
+        return any(path in self._reader.damaged or path in self._reader.missing for path in map(Path, files))
 
     async def flush(self, sync: bool = False) -> None:
         """Write everything up to now, but do not wait long for a slow disk."""

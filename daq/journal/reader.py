@@ -78,6 +78,8 @@ class JournalReader:
         self._problems: dict[str, None] = {}
         self._reported = 0
         self.damaged: set[Path] = set()
+        self.missing: set[Path] = set()
+        """Segments that were gone when they were last to be read."""
 
     def take_problems(self) -> list[str]:
         """Return the damage and the conflicts that were met since the last call."""
@@ -146,10 +148,13 @@ class JournalReader:
 
     def read(self, path: Path) -> list[Block]:
         """Return a segment's sound blocks, even if it has been closed since it was listed."""
+        self.missing.discard(path)
         try:
             return list(self._scan(path))
         except FileNotFoundError:
-            return [block for closed in _closed_forms(path) for block in self.read(closed)]
+            if not (forms := _closed_forms(path)):
+                self.missing.add(path)
+            return [block for closed in forms for block in self.read(closed)]
 
     def blocks_of(self, epoch: Epoch, span: Period) -> dict[str, list[Block]]:
         """Return, by file, an epoch's blocks with any entry in a span of corrected time."""

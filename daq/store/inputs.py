@@ -81,7 +81,7 @@ class Inputs:
     published: bool = True
     """False for a row that is kept from the outputs, which may have a better one."""
     damaged: bool = False
-    """Whether a segment that it was read from had damage."""
+    """Whether a segment that it was read from had damage, or was gone."""
     files: FileData | None = None
     """None unless the station watches folders."""
 

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 from aiohttp.web import HTTPServiceUnavailable
 
-from daq.core.times import MINUTE, iso
+from daq.core.times import MINUTE, SECOND, iso
 from daq.engine.loading import parse_station
 from daq.engine.method import Outcome
 from daq.store import columns
@@ -86,6 +86,46 @@ def test_a_revision_that_waited_for_its_raw_data_is_made_when_that_is_copied_bac
     assert without == whole(0, 2) | {1: (None, None, None)}
     assert (back[1], status.periods_unrevised) == ((50, 60.5, 119.5), 0)
     assert rose(pc.published)
+
+
+def test_a_copy_with_one_more_second_revises_the_result(pc):
+    async def scenario(pc):
+        await sleep(20)
+        await pc.daemon.journal.flush()
+        (segment,) = pc.journal.glob("0*.open")
+        shorter = segment.read_bytes()
+        await sleep(0.7)
+        await pc.stop()
+        archive = pc.archive()
+        segment.write_bytes(shorter)
+        await pc.start()
+        await sleep(50)
+        before = await pc.census()
+        shutil.copytree(archive, pc.journal / "archive")
+        await sleep(61)
+        return before[0], (await pc.census())[0]
+
+    assert pc.play(scenario) == ((59, 0.5, 59.5), whole(0)[0])
+
+
+def test_a_result_made_while_its_segment_could_not_be_written_again_is_revised(small_pc):
+    async def scenario(pc):
+        await pc.kill()
+        await sleep(600)
+        await pc.boot(error=-600 - START / SECOND)  # no period can be computed until the clock is set
+        await sleep(400)
+        pc.fill_disk()
+        for segment in pc.journal.glob("0*.open"):
+            segment.unlink()
+        await sleep(5)
+        pc.set_clock()
+        await sleep(70)
+        before = await pc.census()
+        pc.make_room()
+        await sleep(130)
+        return before[11], (await pc.census())[11]
+
+    assert small_pc.play(scenario) == ((0, None, None), whole(11)[11])
 
 
 @pytest.mark.parametrize("how", ["restart", "kill", "reload"])
