@@ -67,7 +67,8 @@ def obstacle_to(
     now = {(one.key, one.correction): one for one in offered.raw}
     marks_changed = set(had.marks) != set(offered.marks)
     belonging = [raw for raw in had.raw if raw not in excused]
-    if any(_is_less(now.get((raw.key, raw.correction)), raw, marks_changed) for raw in belonging):
+    is_outdated = marks_changed or len(belonging) < len(had.raw)
+    if any(_is_less(now.get((raw.key, raw.correction)), raw, is_outdated) for raw in belonging):
         return Obstacle.LESS_DATA
     if had.files and _has_fewer_rows(offered.files or FileData(), had.files, unmapped, marks_changed):
         return Obstacle.LESS_DATA
@@ -75,19 +76,19 @@ def obstacle_to(
     # journal shows sound data for the whole period.
     sized = bool(had.raw or had.files) and all(raw.size is not None for raw in had.raw)
     whole = not offered.damaged and sum(raw.seconds for raw in offered.raw) >= old.result.period.seconds
-    explained = marks_changed or len(belonging) < len(had.raw) or (whole and bool(had.raw))
+    explained = is_outdated or (whole and bool(had.raw))
     lost = (name for name, value in old.result.values.items() if isinstance(value, float))
     if not (sized or explained) and any(new.result.values.get(name, 0) is None for name in lost):
         return Obstacle.LESS_DATA
     return None
 
 
-def _is_less(now: RawData | None, before: RawData, marks_changed: bool) -> bool:
+def _is_less(now: RawData | None, before: RawData, is_outdated: bool) -> bool:
     now = now or RawData(*before.key, before.correction, 0, 0, 0)
     if before.size is None:
         return now.seconds < before.seconds - ROUNDING
-    # A mark's effect is worth more than the few seconds around the period.
-    return (now.size or 0) < before.size or ((now.margin or 0) < (before.margin or 0) and not marks_changed)
+    # To apply a mark, or drop another time's data, is worth more than the few seconds around the period.
+    return (now.size or 0) < before.size or ((now.margin or 0) < (before.margin or 0) and not is_outdated)
 
 
 def _has_fewer_rows(now: FileData, before: FileData, excused: Collection[str], marks_changed: bool) -> bool:

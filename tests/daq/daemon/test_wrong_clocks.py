@@ -81,6 +81,23 @@ def test_what_a_clock_that_was_never_set_hides_is_named_and_can_be_processed_alo
     assert [one.values["air.first"] for one in alone] == [1200.5, 1260.5]
 
 
+def test_air_of_another_time_leaves_a_row_although_the_seconds_before_it_are_gone(pc):
+    async def scenario(pc):
+        await sleep(50)
+        await pc.restart()
+        await sleep(82)
+        pc.set_clock(error=-40)
+        await sleep(40)
+        mixed = await pc.census()
+        pc.archive(pc.closed_segments()[:1])  # it ends 10 s before the period
+        await sleep(30)
+        pc.set_clock()
+        await sleep(70)
+        return mixed[1][1:], (await pc.census())[1]
+
+    assert pc.play(scenario) == ((60.5, 159.5), whole(1)[1])
+
+
 @pytest.mark.parametrize("set_by", ["ntp", "hand", "hand while stopped"])
 def test_a_start_in_1970_leaves_no_row_there_and_none_missing(set_by, pc):
     async def scenario(pc):
