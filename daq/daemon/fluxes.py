@@ -17,7 +17,7 @@ from daq.daemon.job import Computed, EpochBlocks, Job, size_within
 from daq.daemon.journal_view import JournalView
 from daq.daemon.recovery import Recovery
 from daq.daemon.review import Review
-from daq.daemon.revisions import differs, failures, is_repeat, obstacle_to, with_marks_alone, without_data
+from daq.daemon.revisions import differs, failures, is_repeat, obstacle_to, without_computation, without_data
 from daq.daemon.watch import FileWatch
 from daq.daemon.worker import Worker, WorkerError
 from daq.engine.engine import Engine, Measurement
@@ -161,7 +161,7 @@ class Fluxes:
             log.warning(
                 "a period is not revised; its result stands", period=str(period), cause=obstacle.value
             )
-            new = await self._database.call(with_marks_alone, engine, old, offered, origin)
+            new = await self._database.call(without_computation, engine, old, offered, excused, origin)
         elif old and not is_stale and is_repeat(old, offered):  # a later version must not revise it unasked
             new = self._with_fate(view, old, last, replace(old, inputs=offered))
         elif computed:

@@ -18,8 +18,9 @@ An epoch is excused if its data never belonged there: its times have been correc
 there to be computed at those, or a run with a trusted clock recorded the same period.
 
 Otherwise the stored result stands, and the period is listed as unrevised until that data returns or the
-computation succeeds. Only a maintenance or calibration mark changes it meanwhile. That needs no raw data:
-it withdraws the values that rest on its instrument, and taking the mark back restores them.
+computation succeeds. A maintenance or calibration mark still changes it meanwhile. That needs no raw data:
+it withdraws the values that rest on its instrument, and taking the mark back restores them. And if it took
+in data that proves to be of another time, the revision from before that is restored.
 
 Watched files follow the same rule. They are not journalled; an index holds a digest of each file's samples
 for each period, and a result's inputs hold those digests and each channel's number of rows. A period is due
@@ -144,19 +145,23 @@ def _spans(dependencies: Dependencies) -> dict[tuple[str, str], tuple[int, ...]]
     }
 
 
-def with_marks_alone(
-    database: Connection, engine: Engine, old: StoredResult, offered: Inputs, origin: Origin
+def without_computation(
+    database: Connection,
+    engine: Engine,
+    old: StoredResult,
+    offered: Inputs,
+    excused: Collection[RawData],
+    origin: Origin,
 ) -> StoredResult | None:
-    """Return the revision that the present marks call for without a computation, if they call for one."""
+    """Return a revision made from stored ones, if the marks, or data that has moved away, call for one."""
     period, had = old.result.period, old.inputs or Inputs()
     wanted = _voiding(offered.marks, period)
-    if wanted == _voiding(had.marks, period):
+    computed = [one for one in inputs.revisions(database, period) if one.inputs.computed]
+    if clean := _before_stray_data(computed, had, offered, excused):
+        had = replace(had, raw=clean.inputs.raw)
+    elif wanted == _voiding(had.marks, period):
         return None
-    known = [
-        one
-        for one in inputs.revisions(database, period)
-        if one.inputs.computed and _same_data(one.inputs, had)
-    ]
+    known = [one for one in computed if _same_data(one.inputs, had)]
     fitting = [one for one in known if _voiding(one.inputs.marks, period) <= wanted]
     base = next(iter(fitting or known), Revision(old.result.revision, had, old.dependencies.summaries))
     if base.number == old.result.revision:
@@ -172,6 +177,19 @@ def with_marks_alone(
     marks = (*base.inputs.marks, *(mark for mark in offered.marks if mark in added))
     made_from = replace(had, marks=marks, computed=not added)
     return StoredResult(result, dependencies, origin, made_from, index.record(dependencies))
+
+
+def _before_stray_data(
+    revisions: Sequence[Revision], had: Inputs, offered: Inputs, excused: Collection[RawData]
+) -> Revision | None:
+    """Return the latest revision with all of a result's data but that which has left its period."""
+    present = {raw.key for raw in offered.raw if raw.size != 0}
+    own = replace(had, raw=tuple(raw for raw in had.raw if raw not in excused or raw.key in present))
+    if _same_data(own, had) or not _size(own):
+        return None
+    return next(
+        (one for one in revisions if _same_data(one.inputs, own) and _size(one.inputs) >= _size(own)), None
+    )
 
 
 def _same_data(one: Inputs, other: Inputs) -> bool:

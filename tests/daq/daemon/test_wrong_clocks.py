@@ -81,21 +81,22 @@ def test_what_a_clock_that_was_never_set_hides_is_named_and_can_be_processed_alo
     assert [one.values["air.first"] for one in alone] == [1200.5, 1260.5]
 
 
-def test_air_of_another_time_leaves_a_row_although_the_seconds_before_it_are_gone(pc):
+@pytest.mark.parametrize(("gone_until", "samples"), [(50, 60), (70, 58)], ids=["its margin", "its own data"])
+def test_air_of_another_time_leaves_a_row_although_other_data_is_gone(gone_until, samples, pc):
     async def scenario(pc):
-        await sleep(50)
+        await sleep(gone_until)
         await pc.restart()
-        await sleep(82)
+        await sleep(132 - gone_until)
         pc.set_clock(error=-40)
         await sleep(40)
         mixed = await pc.census()
-        pc.archive(pc.closed_segments()[:1])  # it ends 10 s before the period
+        pc.archive(pc.closed_segments()[:1])
         await sleep(30)
         pc.set_clock()
         await sleep(70)
         return mixed[1][1:], (await pc.census())[1]
 
-    assert pc.play(scenario) == ((60.5, 159.5), whole(1)[1])
+    assert pc.play(scenario) == ((60.5, 159.5), (samples, 60.5, 119.5))
 
 
 @pytest.mark.parametrize("set_by", ["ntp", "hand", "hand while stopped"])
