@@ -16,6 +16,7 @@ from daq.core.times import DAY, HOUR, MINUTE, SECOND
 from daq.core.virtual_time import VirtualClock, run_virtual
 from daq.daemon.daemon import running
 from daq.engine.loading import parse_station
+from daq.journal.reader import JournalReader
 from daq.simulation.hosting import in_memory
 from daq.simulation.tower import SimulatedTower
 from daq.simulation.virtual import confined
@@ -60,9 +61,17 @@ class Soak:
                 await daemon.mark(Mark(chance.choice(list(MarkKind)), start, start + MINUTE))
 
 
-def held():
+def allocated():
     gc.collect()
-    return sys.getallocatedblocks(), len(list(Path("/proc/self/fd").iterdir()))
+    return sys.getallocatedblocks()
+
+
+def held(journal):
+    """Return the blocks of memory and the open files. The list of segments and events must grow, so as many
+    blocks are taken off as a second such list needs."""
+    before, reader = allocated(), JournalReader(journal)
+    assert reader.chronology.epochs
+    return before - (allocated() - before), len(list(Path("/proc/self/fd").iterdir()))
 
 
 @pytest.fixture
@@ -93,7 +102,7 @@ def test_soak(period, length, tmp_path):
             async with running(station, soak.clock, connect, provisional=False) as daemon:
                 for eighth in range(4, 9):
                     await soak.harass(daemon, START + eighth * length // 8 + 90 * SECOND)
-                    levels.append(held())
+                    levels.append(held(daemon.journal.folder))
         return soak.troubles, levels
 
     troubles, levels = run_virtual(main())
